@@ -19,7 +19,7 @@ SMALL = 10_000
 #: The same for NumPy's work, whose threads start anew each time.
 LARGE = 200_000
 #: While those run, NGSolve's threads sleep for so many microseconds at a time.
-SLEEP = 200
+SLEEP = 1000
 _POOL = threading.RLock()  # NGSolve has one pool of threads for the whole process
 _IN_WORKER = ContextVar("in_worker", default=False)
 
@@ -52,10 +52,21 @@ def each(function: Callable[[Any], Any], parts: Sequence[Any], unknowns: int) ->
     count = min(pyngcore.GetNumThreads(), len(parts)) if unknowns >= LARGE else 1
     if count < 2:
         return [function(part) for part in parts]
-    with pyngcore.SuspendTaskManager(SLEEP), ThreadPoolExecutor(count) as pool:
+    results: list[Any] = [None] * len(parts)
+    waiting = iter(range(len(parts)))  # each thread takes the next number
+
+    def work() -> None:
+        for i in waiting:
+            results[i] = function(parts[i])
+
+    # This thread works too. If it waited for each result, waking it would interrupt the others.
+    with pyngcore.SuspendTaskManager(SLEEP), ThreadPoolExecutor(count - 1) as pool:
         # The context holds NumPy's settings for errors.
-        futures = [pool.submit(copy_context().run, function, part) for part in parts]
-        return [future.result() for future in futures]
+        helpers = [pool.submit(copy_context().run, work) for _ in range(count - 1)]
+        work()
+        for helper in helpers:
+            helper.result()
+    return results
 
 
 def in_worker(function: Callable[[Any], Any], parameter: Any) -> Any:
