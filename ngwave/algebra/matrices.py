@@ -15,6 +15,8 @@ from .ranks import ranks_of
 
 #: Below this many entries, changing a matrix to a block format costs more than it saves.
 FEW_ENTRIES = 50_000
+#: Below this many unknowns the matrix stays in the cache, where dense products are the fastest.
+FEW_UNKNOWNS = 5000
 _STDOUT = threading.Lock()
 
 
@@ -78,6 +80,8 @@ class Blocks:
         return blocks
 
     def __add__(self, other: "Blocks") -> "Blocks":
+        if self.is_diagonal and not self.diagonal.any():
+            return other  # which keeps its inverse
         either = np.union1d(self._elements, other._elements)
         blocks = self._blocks_of(either) + other._blocks_of(either)
         return Blocks(blocks, either, self._rows + other._rows)
@@ -85,13 +89,15 @@ class Blocks:
     def __rmul__(self, factor: Any) -> "Blocks":
         """The factor is a number, or an array with a number for each element."""
         column = np.broadcast_to(factor, len(self._rows))[:, None]
+        if (column == 1).all():
+            return self
         blocks = column[self._elements, None] * self._full
         return Blocks(blocks, self._elements, column * self._rows)
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
         y = self.diagonal * x
         if not self.is_diagonal:
-            rows = x.reshape(self._rows.shape)[self._elements]
+            rows = x.reshape(self._rows.shape).take(self._elements, axis=0)
             y.reshape(self._rows.shape)[self._elements] = times(self._full, rows)
         return y
 
@@ -182,6 +188,8 @@ class Matrix:
         """The product in a block format, which reads one index for a block, not for each entry."""
         if self._shortcut:
             return self._shortcut.__matmul__
+        if self._size >= 6 and self.size < FEW_UNKNOWNS:
+            return _by_block_rows(self.local, self._size)
         if self.local.nze < FEW_ENTRIES or self._size < 3 or self._size == 3 and self._coupling:
             return _on_arrays(self.local)
         if self._size > 3:
@@ -308,6 +316,23 @@ def _blocks_in_order(matrix: ng.BaseMatrix) -> np.ndarray:
     blocked = to_scipy(matrix).tobsr((3, 3))
     blocked.sort_indices()
     return blocked.data.ravel()
+
+
+def _by_block_rows(matrix: ng.BaseMatrix, size: int) -> Callable[[np.ndarray], np.ndarray]:
+    """The rows of each element as one dense matrix, which acts on it and on its neighbours."""
+    entries, columns, starts = (np.asarray(part) for part in matrix.CSR())
+    lengths = np.diff(starts[::size]).astype(int) // size
+    used = np.arange(lengths.max()) < lengths[:, None]  # there is no neighbour beyond the boundary
+    rows = np.zeros((len(used), size, used.shape[1]))
+    rows[np.broadcast_to(used[:, None], rows.shape)] = entries
+    places = starts[:-1:size, None].astype(int) + used * np.arange(used.shape[1])
+    neighbours = columns[places[:, ::size]].astype(int) // size
+
+    def apply(x: np.ndarray) -> np.ndarray:
+        gathered = x.reshape(-1, size).take(neighbours, axis=0)
+        return (rows @ gathered.reshape(len(rows), -1, 1)).ravel()
+
+    return apply
 
 
 def _on_arrays(operator: ng.BaseMatrix, like: Any = None) -> Callable[[np.ndarray], np.ndarray]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 #: Below this length of an array, the several passes of a faster sine cost more than they save.
-SHORT = 3000
+SHORT = 6000
 #: On Linux, NumPy has a vectorised tangent for processors with AVX-512.
 _FEATURES = np.show_config("dicts").get("SIMD Extensions", {}).get("found", [])
 VECTOR_TANGENT = sys.platform == "linux" and bool({"AVX512_SKX", "X86_V4"} & {*_FEATURES})

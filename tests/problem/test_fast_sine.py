@@ -13,7 +13,7 @@ from ngwave.problem import fast_sine
 @pytest.mark.parametrize("scale", [1e-200, 1e-8, 1, 7, 1e6])
 def test_the_error_is_that_of_the_last_place_of_the_angle(scale, vector_tangent, monkeypatch):
     monkeypatch.setattr(fast_sine, "VECTOR_TANGENT", vector_tangent)
-    a = scale * np.random.default_rng(0).standard_normal((50, 100)).T
+    a = scale * np.random.default_rng(0).standard_normal((100, 100)).T
     a[0, :9] = np.pi / 2 * np.arange(-4, 5)
     sine, versine = fast_sine.sine_and_versine(a)
     for found in sine, fast_sine.sin(a):
@@ -24,6 +24,6 @@ def test_the_error_is_that_of_the_last_place_of_the_angle(scale, vector_tangent,
 
 @pytest.mark.parametrize("F", [sp.cos(sp.sin(2 * u)) / 3, x * sp.sin(u + x) ** 2 + u**4, 0 * u])
 def test_g_and_F_together_are_g_and_F(F):
-    f, values = nw.Nonlinearity(F).compiled, np.linspace(-9, 9, 3000)
+    f, values = nw.Nonlinearity(F).compiled, np.linspace(-9, 9, fast_sine.SHORT)
     c = [values / 7] * len(f.coefficients)
     assert np.allclose(f.g_and_F(values, *c), [f.g(values, *c), f.factor * f.F(values, *c)])
