@@ -91,8 +91,9 @@ class Coefficient:
             return geometry.sample(self.inside, points)[:, :, 0]
 
     def _bounded(self, f: ng.CoefficientFunction) -> ng.CoefficientFunction:
-        floor = self._space.geometry.on_elements(self.low / 2)
-        ceiling = self._space.geometry.on_elements(2 * self.high)
+        room = np.where(self.low < self.high, 2, 1)  # none where the coefficient is constant
+        floor = self._space.geometry.on_elements(self.low / room)
+        ceiling = self._space.geometry.on_elements(room * self.high)
         return ng.IfPos(floor - f, floor, ng.IfPos(f - ceiling, ceiling, f))
 
 

@@ -10,8 +10,9 @@ import scipy.sparse
 
 from .. import _checks
 from ..algebra.matrices import Matrix, element_blocks, to_scipy, values
+from ..meshes.geometry import Region
 from ..method import penalty as formulas
-from ..method.form import Measures, dirichlet_weight, flux, sipg
+from ..method.form import Kappa, Measures, dirichlet_weight, flux, sipg
 from ..problem.user_input import FieldLike
 from ..storage.pickles import refuse_inexact
 from . import penalties
@@ -81,13 +82,12 @@ class SIPG:
         low, high = self.kappa_range
         #: Marks the elements that are straight, have no weight, and have a constant κ.
         self.simple = geometry.simple & (low == high)
-        extra = geometry.bonus
+        self._extra = geometry.bonus
+        self._simple_kappa = self.kappa
         if degree:  # κ varies, and gets the rule at whose points its range was found
-            extra = space.data_degree - (2 * space.order - 2)
-            # The low rule of a simple element has points on its facets, where κ may jump.
-            constant = geometry.on_elements(self.simple * low)
-            self.kappa = self.kappa._replace(inside=ng.IfPos(constant, constant, self.kappa.inside))
-        self._extra = extra
+            self._extra = space.data_degree - (2 * space.order - 2)
+            constant = geometry.on_elements(low)
+            self._simple_kappa = Kappa(constant, constant)
 
         computed = np.zeros(len(low))
         if geometry.anywhere(~self.simple if self.sharp else ~geometry.simple):
@@ -141,18 +141,31 @@ class SIPG:
     def terms(self, w: Any, z: Any, bonus: int = 0) -> Any:
         """A_h(w, z) as a sum of integrals. If w has a higher degree than z, add it as `bonus`."""
         geometry = self.space.geometry
-        # NGSolve lowers the degree of a rule for the two gradients only in a bilinear form.
-        extra = self._extra - 2 * isinstance(w, ng.GridFunction)
+        plain = geometry.incidence @ ~self.simple == 0  # the facets of simple elements only
 
-        def cells(integrand: Any) -> Any:
+        def cells(extra: int, elements: np.ndarray) -> Region:
             if bonus:
-                return self.space.cells(integrand)
-            simple = geometry.cells(0, self.simple)
-            return simple(integrand) + geometry.cells(extra, ~self.simple)(integrand)
+                return geometry.cells_of_degree(self.space.data_degree, elements)
+            return geometry.cells(extra, elements)
 
-        facets = geometry.interior(bonus + self.bonus)
-        dirichlet = geometry.boundary(self.dirichlet, max(bonus + self.bonus, self.dirichlet_bonus))
-        return sipg(w, z, self.kappa, self.gamma, self.normal, Measures(cells, facets, dirichlet))
+        def on_simple() -> Any:
+            """These elements need neither a higher rule nor the formula for κ."""
+            dirichlet = geometry.boundary(self.dirichlet & plain, bonus)
+            on = Measures(cells(0, self.simple), geometry.interior(bonus, plain), dirichlet)
+            return sipg(w, z, self._simple_kappa, self.gamma, self.normal, on)
+
+        def on_others() -> Any:
+            # NGSolve lowers the degree of a rule for the two gradients only in a bilinear form.
+            inside = cells(self._extra - 2 * isinstance(w, ng.GridFunction), ~self.simple)
+            higher = bonus + self.bonus
+            highest = max(higher, self.dirichlet_bonus)
+            dirichlet = geometry.boundary(self.dirichlet & ~plain, highest)
+            on = Measures(inside, geometry.interior(higher, ~plain), dirichlet)
+            return sipg(w, z, self.kappa, self.gamma, self.normal, on)
+
+        if self.simple.all():
+            return on_simple()
+        return on_simple() + on_others() if self.simple.any() else on_others()
 
     def dirichlet_weight(self, z: Any) -> Any:
         """What the Dirichlet data are integrated against, for the test function z."""

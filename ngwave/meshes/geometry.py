@@ -183,9 +183,17 @@ class Geometry:
         rules = {self.shape: ng.IntegrationRule(self.shape, degree)}
         return Region(ng.dx(intrules=rules, **_only(elements)), weight=self.weight)
 
-    def interior(self, bonus: int) -> Region:
-        """The facets between two elements."""
-        return Region(ng.dx(skeleton=True, bonus_intorder=bonus), weight=self.weight)
+    def interior(self, bonus: int, facets: np.ndarray | None = None) -> Region:
+        """The facets between two elements, or the marked ones among them."""
+        marked = None if facets is None or facets.all() else facets[self._renumbered]
+        measure = ng.dx(skeleton=True, bonus_intorder=bonus, **_only(marked))
+        return Region(measure, weight=self.weight)
+
+    @cached_property
+    def _renumbered(self) -> np.ndarray:
+        """Our number for each of NGSolve's facets, which include those that refinement removed."""
+        nodes = (ng.NodeId(ng.FACET, number) for number in range(self.mesh.nfacet))
+        return np.array([max(self.facets.GetDofNrs(node), default=0) for node in nodes])
 
     def element_boundaries(self, elements: np.ndarray, bonus: int) -> Region:
         """All facets of each marked element, seen from that element."""
@@ -365,6 +373,6 @@ def blocks(count: int, size: int) -> Iterator[slice]:
     return (slice(start, start + length) for start in range(0, count, length))
 
 
-def _only(elements: np.ndarray | None) -> dict[str, ng.BitArray]:
-    """The argument of `ng.dx` that keeps only the marked elements."""
-    return {} if elements is None else {"definedonelements": ng.BitArray(elements.tolist())}
+def _only(marked: np.ndarray | None) -> dict[str, ng.BitArray]:
+    """The argument of `ng.dx` that keeps only the marked elements, or on the skeleton, facets."""
+    return {} if marked is None else {"definedonelements": ng.BitArray(marked.tolist())}

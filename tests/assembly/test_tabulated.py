@@ -39,6 +39,7 @@ def ball():
 
 
 STEP = sp.Piecewise((7, x > 0.5), (1, True))
+SEAM = 1 + sp.Max(x - 0.75, 0) + sp.Max(0.25 - y, 0)
 CASES = {
     "unstructured": lambda: (grids.unstructured(0.4), 6, {"kappa": 3}),
     "two materials": lambda: (nw.square(2), 5, {"kappa": STEP, "neumann": "top|left"}),
@@ -51,6 +52,7 @@ CASES = {
     "free disc": lambda: (grids.disc(0.7, 2), 5, {"neumann": ".*", "kappa": 2 + x}),
     "varying": lambda: (nw.square(3, periodic="y"), 5, {"kappa": 1 + x}),
     "partly varying": lambda: (nw.square(4), 5, {"kappa": STEP + sp.Max(x - 0.8, 0)}),
+    "varying at a seam": lambda: (nw.square(4, periodic=True), 5, {"kappa": SEAM}),
     "cylinder": lambda: (nw.square(2), 5, {"symmetry": "cylindrical"}),
     "deformed": lambda: (bent_square(), 5, {}),
     "untagged": lambda: (without_boundary_elements(), 5, {}),
@@ -121,6 +123,21 @@ def test_a_second_thread_changes_no_digit(monkeypatch):
     u = np.array(next(run).u.vec)
     alone = system.A @ u, *system.reaction.gradient(u)
     monkeypatch.setattr(threads.pyngcore, "GetNumThreads", lambda: 2)
-    assert threading.get_ident() not in threads.each(lambda _: threading.get_ident(), "ab", 0)
+    both = threading.Barrier(2, timeout=30)  # which one thread alone cannot pass
+    assert sorted(threads.each(lambda _: both.wait(), "ab", 0)) == [0, 1]
     for one, two in zip(alone, (system.A @ u, *system.reaction.gradient(u)), strict=True):
         assert np.array_equal(one, two)
+
+
+@pytest.mark.parametrize("failing", [0, 1])
+def test_an_error_on_either_thread_is_raised(monkeypatch, failing):
+    monkeypatch.setattr(threads.pyngcore, "GetNumThreads", lambda: 2)
+    both = threading.Barrier(2, timeout=30)
+    caller = threading.get_ident()
+
+    def work(_):
+        both.wait()
+        return np.float64(1) / ((threading.get_ident() == caller) - failing)
+
+    with np.errstate(divide="raise"), pytest.raises(FloatingPointError):
+        threads.each(work, "ab", threads.LARGE)

@@ -4,6 +4,7 @@ import json
 import math
 
 import ngsolve as ng
+import numpy as np
 import pytest
 import scipy.linalg
 import sympy as sp
@@ -12,6 +13,7 @@ from sympy.abc import t, x, y
 
 import ngwave as nw
 from ngwave.meshes.geometry import Geometry
+from ngwave.method.form import Measures, sipg
 from tests.support import grids
 from tests.support.launch import on_ranks
 
@@ -112,6 +114,34 @@ def test_the_form_has_the_proved_constant_of_coercivity(name, penalty, theta):
         )
         least = scipy.linalg.eigvalsh(form.stiffness_matrix().toarray(), norm)[0]
         assert 0.999 * (1 - theta**-0.5) <= least < (0.25 if penalty else 0.7)
+
+
+def refined_in_places(mesh):
+    for element in mesh.Elements():
+        mesh.SetRefinementFlag(element, element.nr % 3 == 0)
+    mesh.Refine()
+    return mesh
+
+
+@pytest.mark.parametrize(
+    "mesh",
+    [
+        lambda: nw.interval(4, periodic=True),
+        lambda: nw.square(4, periodic=True),
+        lambda: refined_in_places(nw.square(4)),
+        lambda: refined_in_places(nw.cube(4)),
+    ],
+)
+def test_the_low_rule_of_simple_elements_changes_nothing(mesh):
+    kappa = 1 + 3 * sp.Max(x - 0.75, 0) + sp.Max(0.25 - x, 0) ** 2
+    form = nw.SIPG(nw.DGSpace(mesh(), 2), kappa)
+    assert 0.3 < form.simple.mean() < 0.7
+    geometry = form.space.geometry
+    on = Measures(geometry.cells(6), geometry.interior(6), geometry.boundary(form.dirichlet, 6))
+    w = form.space.function(np.random.default_rng(0).standard_normal(form.space.ndof))
+    z = form.space.fes.TestFunction()
+    image = ng.LinearForm(sipg(w, z, form.kappa, form.gamma, form.normal, on)).Assemble()
+    assert form.matrix @ np.array(w.vec) == pytest.approx(np.array(image.vec), abs=1e-9)
 
 
 def test_curved_elements_do_not_shorten_the_step():
