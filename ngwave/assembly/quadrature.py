@@ -7,7 +7,7 @@ import numpy as np
 
 from ..algebra.threads import each
 from ..meshes.patch import patch
-from ..meshes.reference import basis_at, rule
+from ..meshes.reference import basis_at, lean_rule, rule
 from .space import DGSpace
 
 Result = TypeVar("Result")
@@ -16,11 +16,18 @@ Result = TypeVar("Result")
 class Batch:
     """Some elements with one rule. Values have a row for each point, a column for each element."""
 
-    def __init__(self, space: DGSpace, elements: slice, degree: int, basis: np.ndarray) -> None:
+    def __init__(
+        self,
+        space: DGSpace,
+        elements: slice,
+        points: np.ndarray,
+        weights: np.ndarray,
+        basis: np.ndarray,
+    ) -> None:
         geometry = space.geometry
         self.elements = elements
         self.patch = patch(geometry)[elements]
-        self.points, weights = rule(geometry.dim, degree)
+        self.points = points
         self._basis = basis
         self._rule = weights
         self._test = basis * weights[:, None]
@@ -61,15 +68,17 @@ class Quadrature:
     """A rule for the whole mesh, exact for polynomials of this degree on a straight element.
 
     It is not raised for curvature. From degree 2k, its error there does not lower the rate.
+    A `lean` rule has fewer points than NGSolve's rule of the same degree.
     """
 
-    def __init__(self, space: DGSpace, degree: int) -> None:
+    def __init__(self, space: DGSpace, degree: int, lean: bool = False) -> None:
         geometry = space.geometry
         degree += geometry.weight_degree
         self._unknowns = space.ndof
-        points = rule(geometry.dim, degree)[0]
+        points, weights = (lean_rule if lean else rule)(geometry.dim, degree)
         basis = basis_at(geometry.dim, space.order, points)
-        self.batches = [Batch(space, part, degree, basis) for part in geometry.blocks(len(points))]
+        parts = geometry.blocks(len(points))
+        self.batches = [Batch(space, part, points, weights, basis) for part in parts]
 
     def each(self, work: Callable[[Batch], Result]) -> list[Result]:
         """The results of the work on each batch. No call may depend on another."""

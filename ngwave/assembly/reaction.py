@@ -48,7 +48,7 @@ class Reaction:
         lower_rule = explicit and space.order >= LOWER_RULE_FROM
         if not self._uniform or f.degree is None and not lower_rule:
             degree += DATA_DEGREES
-        self._rule = Quadrature(space, degree)
+        self._rule = Quadrature(space, degree, lean=explicit)
         self._coefficients = Coefficients(nonlinearity.fields, self._rule)
         #: Whether F depends on the time.
         self.timed = self._coefficients.timed

@@ -2,6 +2,7 @@
 
 from functools import cache, lru_cache
 
+import modepy
 import ngsolve as ng
 import numpy as np
 
@@ -15,6 +16,19 @@ def rule(dim: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
         return np.zeros((1, 0)), np.ones(1)
     exact = ng.IntegrationRule(SIMPLEX[dim], degree)
     return np.array(exact.points)[:, :dim], np.array(exact.weights) / sum(exact.weights)
+
+
+@cache
+def lean_rule(dim: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """Like `rule`, but that of Xiao and Gimbutas (2010) if there is one with fewer points."""
+    usual = rule(dim, degree)
+    try:
+        lean = modepy.XiaoGimbutasSimplexQuadrature(degree, dim)
+    except modepy.QuadratureRuleUnavailable:
+        return usual
+    if len(lean.weights) >= len(usual[1]):
+        return usual
+    return (lean.nodes.T + 1) / 2, lean.weights / lean.weights.sum()  # its simplex starts at -1
 
 
 def basis_at(dim: int, order: int, points: np.ndarray) -> np.ndarray:

@@ -1,6 +1,16 @@
 """Sine-Gordon in plain NGSolve, with continuous elements. These loops record no energy."""
 
+import math
+
 import ngsolve as ng
+
+from ngwave.meshes.reference import SIMPLEX, lean_rule
+
+
+def _lean_rule(dim, degree):
+    points, weights = lean_rule(dim, degree)
+    weights = weights / math.factorial(dim)
+    return {SIMPLEX[dim]: ng.IntegrationRule(list(map(tuple, points)), list(weights))}
 
 
 def _operators(fes, u0, tuned):
@@ -9,6 +19,7 @@ def _operators(fes, u0, tuned):
     Without `tuned`, it is what a reader of NGSolve's tutorials would write. With it, the loop has
     each option of NGSolve that we found to make it faster: the geometry is stored at the points of
     the rule, A is stored as symmetric, and the unknowns inside the elements are condensed out of M.
+    It also borrows ngwave's rule for sin u, which has fewer points than NGSolve's.
     A `LinearForm` for sin u is slower, and so is applying A without its matrix.
     """
     w, z = fes.TnT()
@@ -21,7 +32,8 @@ def _operators(fes, u0, tuned):
     storage = {"symmetric": True, "symmetric_storage": True} if tuned else {}
     stiffness = ng.BilinearForm(ng.grad(w) * ng.grad(z) * ng.dx, **storage).Assemble()
     option = {"nonlinear_matrix_free_bdb" if tuned else "nonassemble": True}
-    force = ng.BilinearForm(ng.sin(w) * z * ng.dx, **option)
+    dx = ng.dx(intrules=_lean_rule(fes.mesh.dim, 2 * fes.globalorder)) if tuned else ng.dx
+    force = ng.BilinearForm(ng.sin(w) * z * dx, **option)
     sine = force.Assemble().mat.Mult if tuned else force.Apply
     u = ng.GridFunction(fes)
     u.vec.data = inverse * ng.LinearForm(u0 * z * ng.dx(bonus_intorder=4)).Assemble().vec

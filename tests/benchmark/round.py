@@ -36,12 +36,13 @@ BODIES = {"disc": DISC, "ball": BALL}
 
 
 def mesh_of(body, h, curve):
-    """`h` is the size of the elements, or a pair of sizes: in general, and at the centre."""
+    """`h` is the size of the elements. A tuple adds the size at the centre, and the grading."""
     shape = occ.Sphere((0, 0, 0), body.radius)
     if body.dim == 2:
         shape = occ.Circle((0, 0), body.radius).Face()
     sizes = np.atleast_1d(h)
-    options = meshing.MeshingParameters(maxh=float(sizes[0]), curvaturesafety=1)
+    grading = {"grading": float(sizes[2])} if len(sizes) > 2 else {}
+    options = meshing.MeshingParameters(maxh=float(sizes[0]), curvaturesafety=1, **grading)
     if len(sizes) > 1:  # left alone, Netgen makes the inside of a ball far coarser than maxh
         options.RestrictH(0, 0, 0, sizes[1])
     mesh = ng.Mesh(occ.OCCGeometry(shape, dim=body.dim).GenerateMesh(options))
