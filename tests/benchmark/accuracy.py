@@ -67,12 +67,12 @@ def entries(goal):
         yield cosines(68, 205)
 
 
-#: For each body and error: the mesh size, the degree of the element maps, the degree k and the
-#: number of steps, first for the plain program and then for ngwave.
+#: For each body and error: the sizes for `mesh_of`, the degree of the element maps, the degree k
+#: and the number of steps, first for the plain program and then for ngwave.
 CURVED = {
-    ("disc", 1e-3): ((3, 4, 7, 112), (2.6, 4, 6, "stable")),
-    ("disc", 1e-6): ((1.7, 6, 9, 330), (1.6, 6, 8, "stable")),
-    ("ball", 1e-4): (((3.5, 1.45), 5, 8, 127), ((3.5, 1.5), 5, 7, "stable")),
+    ("disc", 1e-3): (((2.6, 1.9, 0.6), 2, 6, 105), ((2.7, 2.14, 0.05), 2, 6, "stable")),
+    ("disc", 1e-6): ((1.7, 6, 9, 327), (1.6, 6, 8, "stable")),
+    ("ball", 1e-4): (((3, 1.6), 4, 7, 115), ((3.5, 1.5), 4, 7, "stable")),
 }
 
 
