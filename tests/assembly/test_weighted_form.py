@@ -144,6 +144,13 @@ def test_the_low_rule_of_simple_elements_changes_nothing(mesh):
     assert form.matrix @ np.array(w.vec) == pytest.approx(np.array(image.vec), abs=1e-9)
 
 
+def test_a_constant_is_steady_where_kappa_varies_between_the_points_of_the_rule():
+    kappa = 1 + 30 * sp.Max(0.02 - x, 0) + sp.Max(x - 0.5, 0)
+    problem = nw.Problem(u0=1, dirichlet={".*": 1}, kappa=kappa)
+    run = nw.solve(problem, nw.square(2), dt=0.1, t_end=0.3)
+    assert nw.l2_norm(run.form.space, run.u, 1) < 1e-10
+
+
 def test_curved_elements_do_not_shorten_the_step():
     problem = nw.Problem(u0=1 - x**2 - y**2)
     options = {"dt": "stable", "t_end": 10, "order": 5, "scheme": "leapfrog", "penalty": "sharp"}
