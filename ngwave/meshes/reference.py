@@ -2,7 +2,6 @@
 
 from functools import cache, lru_cache
 
-import modepy
 import ngsolve as ng
 import numpy as np
 
@@ -21,6 +20,8 @@ def rule(dim: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
 @cache
 def lean_rule(dim: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
     """Like `rule`, but that of Xiao and Gimbutas (2010) if there is one with fewer points."""
+    import modepy  # only the explicit schemes need it
+
     usual = rule(dim, degree)
     try:
         lean = modepy.XiaoGimbutasSimplexQuadrature(degree, dim)
